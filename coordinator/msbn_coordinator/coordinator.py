@@ -82,7 +82,8 @@ class Coordinator:
                 (self._queue if call in self._queue else self._serving()).remove(call)
                 self._answer([call], failure)
         if self._task and self._task.first.job != "setup" and not self._task.calls:
-            stalls.note_obstacles(self._task, self._calls(), roster)
+            if now - self._task.progress > 2 * interval:  # or the last Pongs may be out of date
+                stalls.note_obstacles(self._task, self._calls(), roster)
             self._abandon()
         self._advance(now)
         return self._flush()
@@ -110,10 +111,13 @@ class Coordinator:
         return self._serving() + self._queue
 
     def _awaited(self, call: Call, now: float) -> Task | None:
-        """The task that a call waits for or behind; none for a partial one with nobody to run."""
+        """The task that a call waits for or behind; none for a partial one with nobody to run.
+
+        A set-up may yet give it somebody, unless the call has already seen a task stall.
+        """
         task = self._task
-        if task and task.calls and call.request.partial and not self._planner.has_route(call, now):
-            return None
+        if task and call.request.partial and (task.calls or call.stuck_since is not None):
+            return task if self._planner.has_route(call, now) else None
         return task
 
     def _call(self, client: Peer, request: m.Communicate, now: float) -> None:
@@ -258,8 +262,9 @@ class Coordinator:
     def _next_task(self, now: float) -> Task | None:
         roster = self._roster
         if not roster.epoch and len(roster.pongs) == len(roster.agents):
-            thwarted = any(c.request.partial and c.stuck_since is not None for c in self._queue)
-            if not (self._bad_setup or thwarted or roster.silent(now, roster.suspect_after)):
+            stuck = [c for c in self._queue if c.request.partial and c.stuck_since is not None]
+            detour = any(self._planner.has_route(call, now) for call in stuck)
+            if not (self._bad_setup or detour or roster.silent(now, roster.suspect_after)):
                 return self._planner.setup(now)
         for call in self._queue:
             if task := self._planner.serve(call, self._queue, now):

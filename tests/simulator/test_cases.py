@@ -74,12 +74,46 @@ def test_an_agent_that_dies_of_every_round_does_not_hang_the_call(chain, monkeyp
     assert call(chain, partial=True).missing == ("a2",)
 
 
-def test_a_partial_call_ends_when_no_agent_ever_begins(chain, monkeypatch):
-    send = chain.network.send
+def lose_every_begin(world, monkeypatch):
+    send = world.network.send
     monkeypatch.setattr(
-        chain.network, "send", lambda *sent: isinstance(sent[2], m.Begin) or send(*sent)
+        world.network, "send", lambda *sent: isinstance(sent[2], m.Begin) or send(*sent)
     )
+
+
+def test_a_partial_call_ends_when_no_agent_ever_begins(chain, monkeypatch):
+    lose_every_begin(chain, monkeypatch)
     assert call(chain, partial=True).agents == ("a0", "a1", "a2")
+
+
+def test_a_partial_call_with_nobody_to_run_does_not_hold_back_the_set_up(monkeypatch):
+    world = started(tree_model(3, 1), automatic={"every": 0.4})
+    with monkeypatch.context() as patch:
+        lose_every_begin(world, patch)
+        world.clock.run(4.5)
+    world.crash(world.agents[2])
+    world.start(world.agents[2])
+    world.clock.run(1)
+    assert world.alive[COORDINATOR].overview(world.clock.now).ready
+
+
+def test_a_partial_call_ends_behind_a_set_up_that_never_does():
+    world = World(tree_model(3, 1), random.Random(0))
+    world.network.blocked = {(world.agents[0], world.agents[1])}
+    for peer in world.servers:
+        world.start(peer)
+    failure = call(world, partial=True)
+    assert (failure.fault, failure.agents) == ("unreachable", ("a0", "a1"))
+
+
+def test_a_task_that_has_only_just_begun_gives_no_agent_the_blame(chain):
+    """The second call is overdue just after its task began, and the third arrives in between."""
+    chain.network.blocked = {(chain.agents[0], chain.agents[1])}
+    for pause in (0.06, 0.85):
+        Client(chain, lambda client: client.communicate(1.0))
+        chain.clock.run(pause)
+    outcome = call(chain, timeout=6.0, partial=True)
+    assert (outcome.updated, outcome.missing) == (("a0", "a1", "a2"), ("a0",))
 
 
 @pytest.mark.parametrize("others", [{"timeout": 1.0, "partial": True}, {"timeout": 3.0}])
