@@ -1,15 +1,16 @@
 """`do`: beliefs after some variables have been cut from their causes and set."""
 
-import secrets
 from collections.abc import Mapping
 
 from msbn.client import beliefs
+from msbn.client.catalogs import Index
 from msbn.client.evidence import Findings, by_agent
 from msbn.client.holdings import Holdings, Shares
 from msbn.client.results import Posteriors
 from msbn.client.session import Session
+from msbn.client.trials import Trials
 from msbn_core.errors import EvidenceError
-from msbn_protocol.messages import Answer, Done, Finding, Query, Stage, Trial
+from msbn_protocol.messages import Answer, Finding
 from msbn_protocol.messages.diagnosis import INTERVENTIONS
 
 
@@ -58,20 +59,8 @@ def intervention(session: Session, held: Holdings, do: Findings) -> Shares:
 def run_trial(
     session: Session, held: Holdings, wanted: beliefs.Wanted, suppose: Shares, do: Shares
 ) -> tuple[float, Mapping[str, Answer]]:
-    """One trial round. Returns its log evidence, and the answers of the `wanted` agents."""
-    staged = tuple({**wanted, **suppose, **do})
+    """One trial. Returns its log evidence, and the answers of the `wanted` agents."""
     if do:
         session.require(INTERVENTIONS, held.catalogs, coordinator=True)
-    trial = Trial(question=secrets.token_hex(12), case=1, staged=staged, intervention=bool(do))
-    common = {
-        at: {"catalog": session.catalogs.variables(at).catalogs[at].digest, "trial": trial}
-        for at in staged
-    }
-    stages = {
-        at: fields | {"suppose": suppose.get(at, {}), "do": do.get(at, {})}
-        for at, fields in common.items()
-    }
-    session.ask(Stage, stages, Done)
-    log_evidence = session.communicate(job="trial", trial=trial).log_evidence
-    queries = {at: common[at] | {"variables": names} for at, names in wanted.items()}
-    return log_evidence, session.ask(Query, queries, Answer)
+    catalogs = {at: session.catalogs.variables(at).catalogs[at] for at in (*wanted, *suppose, *do)}
+    return Trials(session, Index(catalogs)).run(wanted, {"suppose": suppose, "do": do})

@@ -1,11 +1,6 @@
-"""Questions beyond marginals. Each is answered by trial rounds, which change nothing.
-
-Suppositions go straight to the agents concerned. The coordinator learns only that there is a
-question, and which agents have been told of it.
-"""
+"""Questions beyond marginals. Each is answered by trials, which change nothing."""
 
 import math
-import secrets
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import product
@@ -13,10 +8,12 @@ from numbers import Real
 
 from msbn.client import beliefs
 from msbn.client.evidence import Findings, by_agent
+from msbn.client.holdings import Shares
 from msbn.client.results import Explanation, Joint, Posterior, Posteriors
 from msbn.client.session import Session
+from msbn.client.trials import Trials
 from msbn_core.errors import EvidenceError, ImpossibleEvidence, Refused, listing
-from msbn_protocol.messages import Answer, Condition, Done, Inspect, Query, Stage, Trial
+from msbn_protocol.messages import Condition, Inspect
 from msbn_protocol.peers import Stale
 
 MOST_JOINT_CELLS = 65_536
@@ -27,41 +24,25 @@ Conditioned = dict[tuple[str, ...], tuple[float, Found]]
 
 
 class Question:
-    """A series of trial rounds that all rest on the same findings."""
+    """Posteriors of some variables, under one set of suppositions and various conditions."""
 
     def __init__(
         self, session: Session, variables: Sequence[str] | None, suppose: Findings
     ) -> None:
-        self._session, self._name = session, secrets.token_hex(12)
+        self._session = session
         self._suppose = by_agent(session, suppose, None)[1]
         self.index, self.names, _ = beliefs.select(session, variables, None)
-        self._cases, self._snapshot = 0, ""
+        self._trials = Trials(session, self.index)
 
     def trial(
-        self, read: Sequence[str], given: Mapping[str, str] | None = None, job: str = "trial"
+        self, read: Sequence[str], given: Mapping[str, str] = {}, job: str = "trial"
     ) -> tuple[float, Found]:
         """The log-probability of the findings and `given` together, and posteriors under them."""
-        session, index = self._session, self.index
-        wanted, conditions = self._by_holder(read), self._by_holder(list(given or ()))
-        staged = tuple({**wanted, **conditions, **self._suppose})
-        self._cases += 1
-        trial = Trial(question=self._name, case=self._cases, staged=staged)
-        stages = {
-            at: {
-                "catalog": index.catalogs[at].digest,
-                "trial": trial,
-                "suppose": self._suppose.get(at, {}),
-                "given": {name: (given or {})[name] for name in conditions.get(at, ())},
-            }
-            for at in staged
-        }
-        session.ask(Stage, stages, Done)
-        outcome = session.communicate(job=job, trial=trial)
-        if self._snapshot not in ("", outcome.snapshot):
-            raise Stale("an agent restarted during the question")
-        self._snapshot = outcome.snapshot
-        answers = session.ask(Query, beliefs.queries(index, wanted, trial), Answer)
-        return outcome.log_evidence, beliefs.assemble(index, wanted, answers)
+        wanted, told = self._by_holder(read), self._by_holder(list(given))
+        conditions = {at: {name: given[name] for name in names} for at, names in told.items()}
+        shares: dict[str, Shares] = {"given": conditions, "suppose": self._suppose}
+        log_evidence, answers = self._trials.run(wanted, shares, job)
+        return log_evidence, beliefs.assemble(self.index, wanted, answers)
 
     def conditioned(self, read: Sequence[str], conditions: Sequence[str]) -> Conditioned:
         """For each possible combination of `conditions`: its posterior, and `read` given it."""

@@ -1,7 +1,6 @@
 """Explanations, joints, next observations and suppositions, against enumeration."""
 
 import math
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -9,30 +8,17 @@ import pytest
 import msbn
 from msbn_agent import block_round
 from msbn_coordinator.planner import Planner
-from tests.generate import enter, forward_sample, random_finding, random_findings, random_model
-from tests.oracle import Oracle, assert_close
+from tests.diagnosis.support import left_unchanged
+from tests.generate import forward_sample, random_finding, random_model
+from tests.oracle import assert_close
 
 seeds = pytest.mark.parametrize("seed", range(40))
 
 
-@contextmanager
 def system(seed):
-    """A system with unshared findings, which the body must leave exactly as it was."""
-    model, rng = random_model(seed, ties=seed % 2 == 0), np.random.default_rng(seed)
-    findings = random_findings(rng, model, 0.3)
-    with msbn.start(model, processes=False, update=(1, 2, 3, "onepass")[seed % 4]) as net:
-        enter(net, findings[::2])
-        net.communicate()
-        enter(net, findings[1::2])
-
-        def state():
-            status = net.status()
-            found = [(agent["findings"], agent["round"]) for agent in status["agents"]]
-            return status["round"], found, [net.posteriors(agent=agent) for agent in net.agents]
-
-        before = state()
-        yield net, model, Oracle(model), findings, rng
-        assert state() == before
+    return left_unchanged(
+        random_model(seed, ties=seed % 2 == 0), np.random.default_rng(seed), seed, 0.3
+    )
 
 
 @seeds

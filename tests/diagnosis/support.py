@@ -1,12 +1,33 @@
-"""What is right under an intervention, and what makes a clash minimal."""
+"""A system to question, what is right under an intervention, and what makes a clash minimal."""
 
+from contextlib import contextmanager
 from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 
 import msbn
+from tests.generate import enter, random_findings
 from tests.oracle import Oracle
+
+
+@contextmanager
+def left_unchanged(model, rng, seed, share):
+    """A system with findings, half of them not communicated, which the body must not change."""
+    findings = random_findings(rng, model, share)
+    with msbn.start(model, processes=False, update=(1, 2, 3, "onepass")[seed % 4]) as net:
+        enter(net, findings[::2])
+        net.communicate()
+        enter(net, findings[1::2])
+
+        def state():
+            status = net.status()
+            found = [(agent["findings"], agent["round"]) for agent in status["agents"]]
+            return status["round"], found, [net.posteriors(agent=agent) for agent in net.agents]
+
+        before = state()
+        yield net, model, Oracle(model), findings, rng
+        assert state() == before
 
 
 def without(findings, *names):

@@ -1,7 +1,6 @@
 """Each of the operator's questions against enumeration."""
 
 import math
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +8,8 @@ import pytest
 
 import msbn
 from msbn_core.model.marks import Marks
-from tests.diagnosis.support import assert_minimal, cut, supposing, without
-from tests.generate import enter, forward_sample, random_finding, random_findings, random_model
+from tests.diagnosis.support import assert_minimal, cut, left_unchanged, supposing, without
+from tests.generate import forward_sample, random_finding, random_findings, random_model
 from tests.oracle import Oracle, assert_close
 
 seeds = pytest.mark.parametrize("seed", range(24))
@@ -26,25 +25,10 @@ def marked(model, rng):
     return model
 
 
-@contextmanager
 def system(seed, zeros=None):
-    """A system with findings, half of them unshared, which the body must leave as it was."""
     rng = np.random.default_rng(seed)
     model = marked(random_model(seed, zeros=zeros, ties=seed % 2 == 0), rng)
-    findings = random_findings(rng, model, 0.5)
-    with msbn.start(model, processes=False, update=(1, 2, 3, "onepass")[seed % 4]) as net:
-        enter(net, findings[::2])
-        net.communicate()
-        enter(net, findings[1::2])
-
-        def state():
-            status = net.status()
-            found = [(agent["findings"], agent["round"]) for agent in status["agents"]]
-            return status["round"], found, [net.posteriors(agent=agent) for agent in net.agents]
-
-        before = state()
-        yield net, model, Oracle(model), findings, rng
-        assert state() == before
+    return left_unchanged(model, rng, seed, 0.5)
 
 
 def chance(oracle, findings, name):
