@@ -63,7 +63,7 @@ def _inferred(
         part = _grow(root, shared, holders)
         if any(not _fits(link, shared, seen) for link, seen in part.items()):
             lacking = passing_through(shared, frugal_tree(shared, sizes))
-            raise _refusal("the subnets share variables in a loop, so no tree", lacking, shared)
+            raise _refusal("the subnets share variables in a loop", lacking, shared)
         members = [root, *(subnet for _, subnet in part)]
         centre = trees.centre(trees.adjacency(members, part), root)
         choices = [list(part), list(_grow(centre, shared, holders))]
@@ -139,7 +139,8 @@ def _tree(shared: _Shared, declared: Sequence[Link]) -> list[Link]:
 def _checked(shared: _Shared, declared: Sequence[Link]) -> list[Link]:
     links = _tree(shared, declared)
     if lacking := passing_through(shared, links):
-        raise _refusal("the declared hyperlinks are no tree that", lacking, shared, declared=True)
+        cause = "the declared hyperlinks lead through a subnet that lacks a shared variable"
+        raise _refusal(cause, lacking, shared, declared=True)
     return links
 
 
@@ -197,8 +198,9 @@ def _refusal(
     )
     other_way = "change the hyperlinks, " if declared else ""
     return ModelError(
-        f"no valid hypertree: {cause} has running intersection (a variable that two subnets "
-        f"share must be in every subnet between them). Say --share more (share='more') to have "
-        f"msbn pass variables through, {other_way}or add these, each with the same states, "
-        f"no parents and a uniform table:{advice}"
+        f"no valid hypertree: {cause}.\n"
+        "Agents talk along a tree, so a variable that two subnets share must be in every subnet "
+        "between them (running intersection).\n"
+        f"Say --share more (share='more') to have msbn pass variables through, {other_way}or add "
+        f"these, each with the same states, no parents and a uniform table:{advice}"
     )
