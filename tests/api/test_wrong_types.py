@@ -54,5 +54,8 @@ def test_the_functions(model, monkeypatch, tmp_path):
     call_wrongly(msbn.score, model=model, cases=CASES)
     call_wrongly(model.save, folder="saved")
     call_wrongly(model.draw)
+    call_wrongly(msbn.minimum_open_tour)
+    call_wrongly(msbn.Network, name="unit")
+    call_wrongly(model.network().reordered)
     with pytest.raises(msbn.ModelError, match="at must be the path of a folder, not None"):
         msbn.connect(None)

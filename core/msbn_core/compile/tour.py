@@ -53,7 +53,10 @@ def minimum_open_tour(links: Iterable[Sequence[Any]]) -> Tour[Any]:
         >>> msbn.minimum_open_tour([("a", "b", 1), ("b", "c", 5), ("b", "d", 2)]).weight
         9
     """
-    weights = _weights(links)
+    try:
+        weights = _weights(links)
+    except TypeError as error:
+        raise NotATree(f"the links must be a list of (u, v, weight): {error}") from None
     if not weights:
         return Tour([], [], 0, [], 0)
     chain, saved = _heaviest_chain(weights)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +16,7 @@ from msbn_core.model.names import counted
 from msbn_core.model.tables import checked_table
 
 Floats = NDArray[np.float64]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ class Network:
         notices: What its user should be told.
 
     Raises:
-        ModelError: The name is not text.
+        ModelError: An argument is of the wrong kind.
 
     Examples:
         >>> import msbn
@@ -79,9 +80,9 @@ class Network:
         if not isinstance(name, str):
             raise ModelError(f"a network's name must be text, not {name!r}")
         self.name = name
-        self.nodes: dict[str, Node] = {node.name: node for node in nodes}
+        self.nodes: dict[str, Node] = {node.name: node for node in _each(nodes, Node, "nodes")}
         """Each variable by name, with its `states`, `parents`, `table` and `marks`."""
-        self.notices = tuple(notices)
+        self.notices = _each(notices, str, "notices")
         """What was guessed or left out in reading the network, for the user to be told."""
 
     def __repr__(self) -> str:
@@ -225,20 +226,14 @@ class Network:
             >>> net.reordered({"fan": ["broken", "ok"]}).nodes["fan"].table.tolist()
             [0.1, 0.9]
         """
+        if not isinstance(states, Mapping):
+            raise ModelError(f"a new order must map variables to their states, not be {states!r}")
         moved = {
-            name: _positions(order, self.nodes[name])
+            name: _positions(order, node)
             for name, order in states.items()
-            if name in self.nodes and tuple(order) != self.nodes[name].states
+            if (node := self.nodes.get(name)) and _each(order, str, "states") != node.states
         }
-        nodes = []
-        for node in self.nodes.values():
-            table = node.definition
-            for axis, name in enumerate((*node.parents, node.name)):
-                if name in moved:
-                    table = table.take(moved[name], axis=axis)
-            order = tuple(states.get(node.name, node.states))
-            nodes.append(replace(node, states=order, definition=table))
-        return Network(self.name, nodes, self.notices)
+        return Network(self.name, (_moved(n, moved) for n in self.nodes.values()), self.notices)
 
 
 def tables_as_bytes(network: Network) -> Iterator[tuple[Node, bytes]]:
@@ -272,11 +267,29 @@ def find_cycle(parents: Mapping[str, Iterable[str]]) -> list[str] | None:
     return None
 
 
+def _moved(node: Node, positions: Mapping[str, list[int]]) -> Node:
+    for axis, name in enumerate((*node.parents, node.name)):
+        if name in positions:
+            node = replace(node, definition=node.definition.take(positions[name], axis=axis))
+    if node.name in positions:
+        node = replace(node, states=tuple(node.states[at] for at in positions[node.name]))
+    return node
+
+
 def _positions(names: Sequence[str], node: Node) -> list[int]:
     places = {name: place for place, name in enumerate(node.states)}
     if len(names) != len(places) or set(names) != set(places):
         raise ModelError(f"{node.name!r} has the states {listing(places)}, not {listing(names)}")
     return [places[name] for name in names]
+
+
+def _each(items: Iterable[T], kind: type[T], what: str) -> tuple[T, ...]:
+    if isinstance(items, str) or not isinstance(items, Iterable):
+        raise ModelError(f"a network's {what} must be a list, not {items!r}")
+    found = tuple(items)
+    if wrong := [item for item in found if not isinstance(item, kind)]:
+        raise ModelError(f"a network's {what} must each be a {kind.__name__}, not {wrong[0]!r}")
+    return found
 
 
 def _uniform(shape: tuple[int, ...]) -> Floats:
