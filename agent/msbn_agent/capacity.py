@@ -41,8 +41,7 @@ class Memory:
     def claim(self, agent: str, size: int) -> str | None:
         """Replace the agent's claim, or say why there is no room for it."""
         slot, claims = self._slots[agent], self._claims
-        # What is free now leaves out the claims that were already allocated.
-        machine = _chosen_limit() or max(self._free_at_start, _free())
+        machine = self._budget(sum(claims) - claims[slot] + size)
         # Write first: of two that claim at once, one then sees the other.
         claims[slot] = min(size, machine)
         self._slots_here.add(slot)
@@ -55,6 +54,12 @@ class Memory:
                 left = _amount(max(0, limit - others))
                 return f"{left} is available after the {_amount(others)} that other agents need"
         return None
+
+    def _budget(self, needed: int) -> int:
+        """What is free now leaves out the claims already allocated, so it counts only if more."""
+        if chosen := _chosen_limit():
+            return chosen
+        return max(self._free_at_start, _free() if needed > self._free_at_start else 0)
 
 
 def check_capacity(agent: str, structure: Structure, memory: Memory, size: int) -> None:

@@ -49,6 +49,7 @@ class LayoutBuilder:
             len(kept[index]) if index in kept else tree.size(scope)
             for index, scope in enumerate(self.scopes)
         ]
+        self._axes = [_axes(scope, tree.sizes) for scope in self.scopes]
         self._rows: list[tuple[int, ...]] = []
         self._maps = [np.zeros(1, dtype=np.uint32)]
         self._length = 1
@@ -59,10 +60,8 @@ class LayoutBuilder:
 
     def project(self, table: int, onto: Scope, kept_onto: Ints | None = None) -> int:
         """Add the projection of a table onto some of its variables, and return its number."""
-        sizes = self._tree.sizes
-        scope = tuple(name for name in self.scopes[table] if sizes[name] > 1)
-        shape, strides = tuple(sizes[name] for name in scope), strides_onto(scope, onto, sizes)
-        size = self._tree.size(onto)
+        scope, shape, own_strides = self._axes[table]
+        strides, size = strides_onto(scope, onto, self._tree.sizes), self._tree.size(onto)
         if table in self._kept:
             inner = _look_up(self._kept[table], shape, strides)
             if kept_onto is not None:
@@ -71,7 +70,7 @@ class LayoutBuilder:
                 inner = renumber[inner]
             same = size == len(inner) and bool((np.diff(inner) == 1).all())
             row = _identity(size) if same else (0, 1, 0, 1, *self._store(inner), 1, 0)
-        elif strides == strides_onto(scope, scope, sizes):
+        elif strides == own_strides:
             row = _identity(size)
         else:
             if (shape, strides) not in self._dense:
@@ -116,6 +115,12 @@ class LayoutBuilder:
         self._maps.append(entries.astype(np.uint32))
         self._length += len(entries)
         return self._length - len(entries), self._length
+
+
+def _axes(scope: Scope, sizes: Mapping[str, int]) -> tuple[Scope, tuple[int, ...], tuple[int, ...]]:
+    """A table's variables of more than one state, with their sizes and strides."""
+    scope = tuple(name for name in scope if sizes[name] > 1)
+    return scope, tuple(sizes[name] for name in scope), strides_onto(scope, scope, sizes)
 
 
 def _identity(size: int) -> tuple[int, ...]:
