@@ -8,7 +8,8 @@ from msbn.cli.output import amount
 
 SUBNETS = (
     "Each agent computes with cliques: groups of variables, with a cell for each combination of "
-    "their states. Time and memory follow the cells that are stored, which leave out known zeros."
+    "their states. Time and memory follow the cells that are stored, which leave out known zeros. "
+    "The largest clique is given in cells too."
 )
 HYPERLINKS = (
     "A hyperlink joins two agents. They send their beliefs about the shared variables as small "

@@ -11,6 +11,7 @@ from msbn.cli import output
 from msbn.cli.costs import print_comparison, print_costs, print_linkages
 from msbn.cli.loading import LOADING, READING, Loading, Reading, search_bar
 from msbn_core.errors import ModelError
+from msbn_core.model.names import counted
 
 if TYPE_CHECKING:
     from msbn.models import Model
@@ -44,7 +45,7 @@ def check(
     facts = _inspect(loading.load(path))
     if as_json:
         return output.emit(facts)
-    output.say(f"{facts['name']} is valid: {facts['variables']:,} variables.\n")
+    output.say(f"{facts['name']} is valid: {counted(facts['variables'], 'variable')}.\n")
     print_costs(facts)
     print_linkages(facts)
     print_comparison(facts)
@@ -125,7 +126,7 @@ def convert(
     if as_json:
         facts = {"output": str(target), "variables": len(network.nodes), "notices": notices}
         return output.emit(facts)
-    output.say(f"Wrote {target}, with {len(network.nodes):,} variables.")
+    output.say(f"Wrote {target}, with {counted(len(network.nodes), 'variable')}.")
 
 
 def _inspect(model: "Model") -> dict[str, Any]:
@@ -152,7 +153,7 @@ def _check_subnet(path: Path, loading: Loading, as_json: bool) -> None:
         output.note(f"notice: {notice}")
     if as_json:
         return output.emit(facts)
-    output.say(f"{facts['name']} is a valid subnet: {facts['variables']:,} variables.\n")
+    output.say(f"{facts['name']} is a valid subnet: {counted(facts['variables'], 'variable')}.\n")
     print_costs(facts)
     tables = dict.fromkeys(facts["inputs"], "none: another subnet must have it")
     tables |= dict.fromkeys(facts["uniform"], "uniform: it gives way to another subnet's")

@@ -15,6 +15,7 @@ from msbn.cli import options as o
 from msbn.cli import output
 from msbn.cli.loading import LOADING, Loading
 from msbn.web import options as w
+from msbn_core.model.names import counted
 
 
 def up(
@@ -55,7 +56,9 @@ def up(
             )
         with net:
             at = shlex.quote(str(state))
-            output.note(f"Ready, with {len(net.agents)} agents. Try: msbn status --at {at}")
+            output.note(
+                f"Ready, with {counted(len(net.agents), 'agent')}. Try: msbn status --at {at}"
+            )
             if page:
                 return page.serve(state, output.note)
             while True:
