@@ -22,6 +22,7 @@ from msbn_coordinator.process import CoordinatorProcess
 from msbn_coordinator.supervisor import Supervisor, die_with
 from msbn_core.errors import Error
 from msbn_core.operating_system import mark_in_use, raise_open_file_limit
+from msbn_protocol.codec import RECORDS
 from msbn_protocol.description import Description
 from msbn_protocol.logs import log_to_stderr
 from msbn_protocol.peers import COORDINATOR, Peer
@@ -61,6 +62,8 @@ def supervise(run: RunFolder, parent: int) -> None:
 
         description = run.description()
         warm_up(linkages=len(description.agents) > 1)
+        for kind in RECORDS.values():
+            kind.model_rebuild()  # or each agent would build validators of its own
         memory = Memory(description.agents)
         gc.freeze()  # a collection would touch, and so copy, every shared page
         for index, name in enumerate(description.agents):
