@@ -176,9 +176,14 @@ def clash(
         found = net.clash(suppose=findings)
     if as_json:
         return output.emit({"clash": [finding._asdict() for finding in found]})
-    if found:
-        output.say("These cannot all hold; retract one of them:")
-    output.say("\n".join(f"  {finding}" for finding in found) or "The findings can all hold.")
+    if not found:
+        return output.say("The findings can all hold.")
+    verdict, which = ("These cannot all", "one of them") if found[1:] else ("This cannot", "it")
+    beside = " beside those of --given" if loading.given and not place.running else ""
+    remedy = f"retract {which}" if place.running else f"leave {which} out"
+    output.say(f"{verdict} hold{beside}; {remedy}:")
+    for finding in found:
+        output.say(f"  {finding if place.running else finding._replace(supposed=False)}")
 
 
 def _place_alone(command: str, words: list[str] | None, at: At) -> Place:

@@ -213,6 +213,21 @@ def test_the_commands_on_a_model_and_on_a_running_system(run, tmp_path):  # noqa
     assert found["log_evidence"] == pytest.approx(oracle.log_evidence([("feed", "dead")]))
 
 
+def test_a_clash_on_a_model_says_what_to_leave_out_and_that_given_findings_count(run, tmp_path):  # noqa: F811
+    line().save(tmp_path / "model")
+    (tmp_path / "given.json").write_text('{"lamp_a": "on"}')
+    words = ["clash", "model", "--in-process", "-e", "lamp_c=off"]
+    assert run(*words, "-e", "lamp_a=on").splitlines() == [
+        "These cannot all hold; leave one of them out:",
+        "  lamp_a=on at agent 'a'",
+        "  lamp_c=off at agent 'c'",
+    ]
+    assert run(*words, "--given", "given.json").splitlines() == [
+        "This cannot hold beside those of --given; leave it out:",
+        "  lamp_c=off at agent 'c'",
+    ]
+
+
 @pytest.mark.parametrize("clashing", ["c3=on", "c3=0,1"])
 def test_infer_names_a_clash_among_findings_that_it_applied_first(run, tmp_path, clashing):  # noqa: F811
     msbn.load(comparisons(45)).save(tmp_path / "m")
