@@ -91,8 +91,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    words = [*sys.argv[2:], "--help"] if sys.argv[1:2] == ["help"] else sys.argv[1:]
     try:
-        application(next(iter(sys.argv[1:]), None))(prog_name="msbn")
+        application(next(iter(words), None))(words, prog_name="msbn")
     except Error as error:
         output.note(f"error: {error}")
         sys.exit(output.exit_code(error))

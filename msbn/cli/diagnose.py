@@ -76,6 +76,8 @@ def joint(
         msbn joint plant spray_valve blades -e wattmeter=low
     """
     place, names = place_of(words, at)
+    if not names and not queried:
+        raise EvidenceError("name the variables whose joint probabilities you want")
     texts = [*(observed or ()), *(suppose or ())]
     with asking(place, loading, in_process, timeout, texts, evidence) as (net, findings):
         found = net.joint([*names, *(queried or ())], suppose=findings)

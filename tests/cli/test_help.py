@@ -32,6 +32,11 @@ def test_the_commands_are_grouped_by_job_with_a_line_each(run):
     assert not re.findall(JARGON, text)
 
 
+def test_help_may_be_asked_for_as_a_command(run):
+    assert run("help") == run("--help")
+    assert run("help", "infer") == run("infer", "--help")
+
+
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_command_explains_every_parameter_and_has_examples_that_parse(run, name):
     text = run(name, "--help")

@@ -17,6 +17,7 @@ import msbn
         ("infer PLANT --assign given.json", "msbn convert"),
         ("describe PLANT --given given.json", "load it without --given"),
         ("sample PLANT --histories given.json", "error: given.json: File exists"),
+        ("joint PLANT", "name the variables"),
         ("infer", "Missing argument 'MODEL'"),
         ("qurey", "No such command 'qurey'"),
     ],
