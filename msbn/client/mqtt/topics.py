@@ -43,7 +43,9 @@ def row_of(topics: Sequence[Topic], topic: str, payload: bytes) -> Row:
     """A message as a row for `observe_each`. Every failure is an `EvidenceError`."""
     match = next(filter(None, (each.match(topic) for each in topics)), None)
     if match is None:
-        raise EvidenceError("it fits no --topic; this session has an earlier subscription to it")
+        raise EvidenceError(
+            "it fits no --topic; the broker keeps an earlier subscription to it for this client id"
+        )
     value = _value(payload)
     if (variable := match.groupdict().get("variable")) is None:
         if not isinstance(value, dict):
