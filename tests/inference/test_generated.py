@@ -9,7 +9,7 @@ import msbn
 from msbn.inspection import compiled_plans
 from msbn_core.inference import plan, runner
 from msbn_core.inference import threads as lanes
-from tests.generate import enter, random_findings, random_model
+from tests.generate import enter, forward_sample, random_findings, random_model
 from tests.oracle import Oracle, assert_close
 
 
@@ -30,6 +30,23 @@ def test_every_agent_is_exact_after_a_round(seed, update):
             expected = oracle.posteriors(findings)
             for agent in net.agents:
                 assert_close(net.posteriors(agent=agent), expected)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_an_observed_state_has_probability_one_to_the_last_digit(seed):
+    model, rng = random_model(seed), np.random.default_rng(seed)
+    network = model.network()
+    with msbn.start(model, processes=False) as net:
+        for _ in range(10):
+            sample = list(forward_sample(rng, network).items())[::2]
+            seen = {name: network.nodes[name].states[at] for name, at in sample}
+            net.retract()
+            net.observe(seen)
+            net.communicate()
+            for posteriors in (net.posteriors(), net.infer(seen)):
+                assert {posteriors[name][state] for name, state in seen.items()} == {1.0}
+            predicted = net.predict([seen]).posteriors
+            assert {predicted[name][0][at] for name, at in sample} == {1.0}
 
 
 @pytest.mark.parametrize("seed", range(40))

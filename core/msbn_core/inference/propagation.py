@@ -103,7 +103,7 @@ def _read(layout: Layout, space: Workspace, p: int, out: Floats, mode: int) -> b
         sums = out
         _sum(layout, space, p, out)
     mass = _weigh(layout, space, p, sums)
-    vectors.scale(out, sums, 0, 1.0 / mass, len(out))
+    vectors.divide(out, sums, mass)
     return mass > 0.0
 
 

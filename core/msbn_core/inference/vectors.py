@@ -44,7 +44,7 @@ def _four_at_once(instruction: str) -> Any:
     return intrinsic(typed)
 
 
-_add_four, _multiply_four = _four_at_once("fadd"), _four_at_once("fmul")
+_add_four, _multiply_four, _divide_four = map(_four_at_once, ("fadd", "fmul", "fdiv"))
 
 
 @view
@@ -72,6 +72,15 @@ def scale(out: Floats, a: Floats, i: int, by: float, run: int) -> None:
         _multiply_four(out, n, a, n, by, 0)
     for n in range(i + (run & ~3), i + run):
         out[np.uint64(n)] = a[np.uint64(n)] * by
+
+
+@view
+def divide(out: Floats, a: Floats, by: float) -> None:
+    """`out[:] = a / by`. Scaling by `1 / by` could leave a certain state just short of 1."""
+    for n in range(0, len(out) - 3, 4):
+        _divide_four(out, n, a, n, by, 0)
+    for n in range(len(out) & ~3, len(out)):
+        out[np.uint64(n)] = a[np.uint64(n)] / by
 
 
 @view
