@@ -1,5 +1,6 @@
 """A deployment takes a new description, with no new state folder. It is the first release's."""
 
+import errno
 import json
 import shutil
 from contextlib import closing
@@ -170,9 +171,13 @@ def test_a_revision_that_is_refused_changes_nothing(site, tmp_path, cli, monkeyp
 def test_no_process_starts_on_half_a_revision(site, tmp_path, cli, monkeypatch):
     divided(level="pump").save(tmp_path / "new")
     command = ["deploy", tmp_path / "new", "-o", site, "--revised"]
+
+    def failing(*_):
+        raise OSError(errno.EIO, "Input/output error")
+
     with monkeypatch.context() as crash:
-        crash.setattr(replacement, "finish", lambda _: None)
-        cli(*command)
+        crash.setattr(replacement, "_move", failing)
+        assert "cannot finish the revision" in cli(*command).err
     with pytest.raises(msbn.ModelError, match="cut short"):
         Site.of(Bundle.open(site / "agents" / "tank"), None, None, None)
     assert cli(*command).code == 0
