@@ -4,7 +4,6 @@ import json
 
 import pytest
 
-from msbn.client import peer_features
 from msbn_core.errors import Refused
 from msbn_protocol import codec
 from msbn_protocol.messages import Hello
@@ -38,7 +37,8 @@ def assert_infers(mixed, net):
 
 
 def test_a_client_follows_its_peers_through_upgrades_and_downgrades(mixed, monkeypatch):
-    monkeypatch.setattr(peer_features, "RECHECK_SECONDS", 0.0)
+    for module in ("session", "optional_fields"):
+        monkeypatch.setattr(f"msbn.client.{module}.RECHECK_SECONDS", 0.0)
     session = (net := mixed.with_old())._session
     session.require(CYCLES, coordinator=True)
     assert_infers(mixed, net)
